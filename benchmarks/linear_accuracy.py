@@ -12,7 +12,8 @@
 The share lost is (our loss - the best fit's) / (the best constant's - the best fit's) on
 all rows, with the log-loss or the squared error. Each figure is a median over the seeds.
 The plain method is favoured: on each table it gets the best of several eigenvalue floors
-and scales, chosen with hindsight. The last five use the hard tables of `linear_tables`.
+and scales, chosen with hindsight. The last five use the hard tables of `linear_tables`,
+or others with `--tables`.
 """
 
 import argparse
@@ -187,14 +188,14 @@ def main() -> None:
     parser.add_argument("suite", choices=SUITES)
     parser.add_argument("--seeds", type=int, default=31)
     parser.add_argument("--epsilon", type=float, nargs="+")
+    parser.add_argument("--tables", choices=["hard", "real", "synthetic", "unseen"])
     parser.add_argument("--only", type=int, nargs="+", help="tables, counted from 0")
     parser.add_argument("--times", type=float, help="copies of the users, for intervals")
     options, rows = parser.parse_args(), []
     measure, tables, budgets = SUITES[options.suite]
+    tables = getattr(linear_tables, options.tables) if options.tables else tables
     extra = {"times": options.times} if options.times else {}
-    warnings.simplefilter(
-        "ignore", UserWarning
-    )  # some tables have too few users on purpose
+    warnings.simplefilter("ignore", UserWarning)  # some tables have too few users
     for at, problem in enumerate(tables()):
         if options.only is None or at in options.only:
             for epsilon in options.epsilon or budgets:

@@ -236,3 +236,35 @@ def hard() -> Iterator[Problem]:
     yield invent("3 numbers, steep", [9, 6, -4] @ x + 1, a=x[0], b=x[1], c=x[2])
     x = rng.uniform(-1, 1, (3, n)) * np.where(rng.random(n) < 0.3, 1, 0.2)
     yield invent("3 numbers, linked in size", 4 * x.sum(axis=0), a=x[0], b=x[1], c=x[2])
+
+
+# No constant of the method was chosen with these in view.
+UNSEEN: list[tuple[str, dict[str, Any]]] = [
+    ("Stat2Data/AthleteGrad", {"Grad": None, "Student": None, "Race": None}),
+    (
+        "carData/MplsStops",
+        {"personSearch": None, "vehicleSearch": None, "problem": None, "gender": None},
+    ),
+    (
+        "stevedata/gss_abortion",
+        dict.fromkeys("abany abnomore abpoor absingle abrape abdefect abhlth sex".split()),
+    ),
+    (
+        "stevedata/gss_abortion",
+        {"abany": None, "educ": (0, 20), "age": (18, 89), "year": (1972, 2018)},
+    ),
+    (
+        "ggplot2movies/movies",
+        {"rating": 6, "r1": (0, 100), "r10": (0, 100), "Drama": None},
+    ),
+    ("mlmRev/Chem97", {"score": 6, "gcsescore": (0, 8), "gender": None}),
+    (
+        "sampleSelection/nlswork",
+        {"ln_wage": 1.65, "ttl_exp": (0, 30), "tenure": (0, 26), "grade": (0, 18)},
+    ),
+    ("ratdat/surveys", {"weight": 37, "hindfoot_length": (0, 70), "sex": None}),
+]
+
+
+def unseen() -> Iterator[Problem]:
+    yield from (load(*entry) for entry in UNSEEN)

@@ -38,5 +38,7 @@ def deliver(
     print_table(*answer.rows(exact))
     if remark := answer.study.job.remark:
         click.echo(f"\n{remark}")
+    if answer.caveat and answer.caveat not in answer.notes:
+        click.echo(f"\nNote: {answer.caveat}.")
     ending = " (a seeded simulation, which protects no one)" if answer.simulated else ""
     click.echo(f"\n{answer.n:,} users, each spending {answer.privacy}{ending}")

@@ -72,6 +72,11 @@ class Answer(Provenance):
         return self.study.job.intervals(self)
 
     @property
+    def caveat(self) -> str | None:
+        """What the intervals assume about a bias, if that could make them miss."""
+        return getattr(self.result, "caveat", None)
+
+    @property
     def unit(self) -> str:
         """What kind of number each value is."""
         return self.study.job.unit

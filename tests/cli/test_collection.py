@@ -229,6 +229,16 @@ def test_a_model_s_intervals_are_the_fit_s_own():
     )
 
 
+def test_a_caveat_is_shown_with_the_intervals_though_the_model_is_sound():
+    study = example_study("classify").read_text().replace("epsilon = 1", "epsilon = 3")
+    Path("s.toml").write_text(study)
+    EARNINGS.load().to_csv("t.csv", index=False)
+    found = as_json("run s.toml t.csv --seed 0")
+    assert found["warnings"] == []
+    assert "only moments" in found["caveat"]
+    assert f"Note: {found['caveat']}" in call("run s.toml t.csv --seed 0").stdout
+
+
 CODED = """
 task = "mean"
 epsilon = 50

@@ -62,7 +62,9 @@ def decode(basis: Basis, design: Design, tally: Tally, loss: str) -> Decoded:
 
 def hinge(basis: Basis, odds: Decoded, to_ball: Floats, radius: float | None) -> Posterior:
     """The hinge fit that follows from a logistic one."""
-    solver, equations = Hinge(to_ball, radius), odds.equations
+    gram, error = odds.belief.covariance[:-1, :-1], odds.fit.error
+    in_odds = np.sqrt(error[0, 0] + np.sum(gram * error[1:, 1:]))
+    solver, equations = Hinge(to_ball, radius, in_odds), odds.equations
     if isinstance(equations, CrowdEquations):
         return solver.on_crowd(odds.fit, equations.crowd)
     assert isinstance(equations, TableEquations)

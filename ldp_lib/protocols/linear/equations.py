@@ -11,7 +11,7 @@ is known, even at a w far from the estimate. That is what `intervals` needs.
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -28,8 +28,10 @@ from ldp_lib.protocols.linear.questions import SHIFTS
 #: of a function that the moments do not predict, by at most this many of its standard
 #: deviations. `benchmarks/linear_accuracy.py surrogate` measures how far real tables do.
 MISMATCH = 0.16
-# The O(h⁴) term is taken for normal noise; rounding's is up to 1.2 times it.
-_REMAINDER = 1.5
+# How much of each term of the series may be left as bias. The part of v that depends on x
+# is at most 1 / SHIFTS² of it. The series is that of normal noise, and rounding's own second
+# and third terms are up to 1.2 and 1.7 times as large. The third is not taken off at all.
+_LEFT_OVER = 1 / SHIFTS**2, 0.2, 1.7
 
 
 class Reading(NamedTuple):
@@ -43,8 +45,9 @@ class Reading(NamedTuple):
 class Equations(ABC):
     """U(w), as far as one kind of design shows it."""
 
-    #: What to tell the user when the bias outweighs the noise.
+    #: What to tell the user when the allowance for bias is above `negligible` noise deviations.
     caveat = ""
+    negligible = 1.0
     #: Whether T is the logistic curve.
     logistic = False
 
@@ -64,13 +67,13 @@ class Equations(ABC):
 class TableEquations(Equations):
     """U(w) = Σ p̂_c ψ_c(w) over the cells of a joint table, with no surrogate.
 
-    ψ is x (y - T) less half of Σ_j v_j ∂²/∂x_j² of it, which undoes the rounding. With the
-    vector b = v ∘ w, and s² = b·w the variance that rounding adds to the score,
+    Rounding adds noise of variance v_j to coordinate j. With the vector b = v ∘ w, it adds
+    s² = b·w to the score's variance. A series undoes that. With c_k = (-s² / 2)ᵏ / k!,
 
-        ψ = x (y - T + s² T″ / 2) + b T′.
+        ψ = x (y - T) + Σ_k (c_(k-1) b T^(2k-1) - c_k x T^(2k)),
 
-    The bias that is left is the series' next term, x s⁴ T⁗ / 8 + s² b T‴ / 2, and the part
-    of v that depends on x, which is at most 1 / SHIFTS² of it.
+    where T^(j) is the j-th derivative of T. The terms k = 1 and 2 are used, and the third
+    goes into the allowance for bias.
     """
 
     caveat = (
@@ -82,40 +85,46 @@ class TableEquations(Equations):
         self.table, self.logistic = table, logistic
         self._x = table.x - np.r_[0, belief.mean[:-1]]
 
-    def _link(self, w: Floats) -> tuple[Any, ...]:
-        """b and s², then T and its first four derivatives in each cell."""
+    def _link(self, w: Floats) -> tuple[Floats, list[float], list[Floats]]:
+        """b, then c_0 to c_3, then T and its first six derivatives in each cell."""
         u, b = self._x @ w, self.table.rounding * w
+        c = [(-b @ w / 2) ** k / math.factorial(k) for k in range(4)]
         if not self.logistic:
-            return b, b @ w, u, *np.outer([1, 0, 0, 0], np.ones(len(u)))
+            return b, c, [u, np.ones(len(u)), *[np.zeros(len(u))] * 5]
         t = np.tanh(u / 2)
         t1 = (1 - t * t) / 2
-        return b, b @ w, t, t1, -t * t1, t1 * (1 - 3 * t1), t * t1 * (6 * t1 - 1)
+        t2 = -t * t1
+        t3, t4 = t1 * (1 - 3 * t1), t2 * (1 - 6 * t1)
+        t5, t6 = t1 * (1 - 15 * t1 * (1 - 2 * t1)), t2 * (1 - 30 * t1 * (1 - 3 * t1))
+        return b, c, [t, t1, t2, t3, t4, t5, t6]
 
     def terms(self, w: Floats) -> Floats:
         """ψ, with a row for each cell."""
-        b, s2, t, t1, t2, _, _ = self._link(w)
-        return self._x * (self.table.y - t + s2 * t2 / 2)[:, None] + np.outer(t1, b)
+        b, c, t = self._link(w)
+        residual = self.table.y - t[0] - c[1] * t[2] - c[2] * t[4]
+        return self._x * residual[:, None] + np.outer(t[1] + c[1] * t[3], b)
 
     def slope(self, w: Floats) -> Floats:
         """H as the reports give it, which noise may leave indefinite."""
-        (b, s2, _, t1, t2, t3, _), p, x = self._link(w), self.table.shares, self._x
-        cross = np.outer(p * t2 @ x, b)
-        own = np.diag(self.table.rounding * (p @ t1))
-        return x.T * (p * (t1 - s2 * t3 / 2)) @ x - cross - cross.T - own
+        (b, c, t), p, x = self._link(w), self.table.shares, self._x
+        main = x.T * (p * (t[1] + c[1] * t[3] + c[2] * t[5])) @ x
+        cross = np.outer(p * (t[2] + c[1] * t[4]) @ x, b)
+        own = np.diag(self.table.rounding * (p @ (t[1] + c[1] * t[3])))
+        return main - cross - cross.T - own + np.outer(b, b) * (p @ t[3])
 
     def hessian(self, w: Floats) -> Floats:
         values, vectors = np.linalg.eigh(self.slope(w))
-        root = self.table.noise_root(self._link(w)[3][:, None] * (self._x @ vectors) ** 2)
+        _, _, t = self._link(w)
+        root = self.table.noise_root(t[1][:, None] * (self._x @ vectors) ** 2)
         floor = np.linalg.norm(root, axis=0) + 1e-12  # each eigenvalue's own noise
         return vectors * np.maximum(values, floor) @ vectors.T
 
     def read(self, a: Floats, w: Floats) -> Reading:
-        (b, s2, t, t1, t2, t3, t4), p = self._link(w), self.table.shares
+        (b, c, t), p = self._link(w), self.table.shares
         ax, ab = self._x @ a, a @ b
-        correction = ax * t2 * (s2 / 2) + ab * t1
-        psi = ax * (self.table.y - t) + correction
-        remainder = s2**2 / 8 * (p @ (ax * t4)) + s2 * ab / 2 * (p @ t3)
-        bias = _REMAINDER * abs(remainder) + abs(p @ correction) / SHIFTS**2
+        series = [c[k - 1] * ab * t[2 * k - 1] - c[k] * ax * t[2 * k] for k in (1, 2, 3)]
+        psi = ax * (self.table.y - t[0]) + series[0] + series[1]
+        bias = np.dot(_LEFT_OVER, [abs(p @ term) for term in series])
         return Reading(p @ psi, psi, bias)
 
     def variance(self, loadings: Floats) -> float:
@@ -163,9 +172,12 @@ class CrowdEquations(MomentEquations):
 
     caveat = (
         "the reports hold only moments, which cannot bound the bias of a logistic fit. The "
-        "intervals allow for a usual one, and it outweighs the noise here: with `users` "
-        "given, or with fewer columns, the design may ask for the joint table instead"
+        "intervals allow for a usual bias, and an unusual table could make them miss: with "
+        "`users` given, or with fewer columns, the design may ask for the joint table instead"
     )
+    # A table can be built with three times the allowance. Up to here, even its 95% intervals
+    # would hold about 9 times in 10: Φ(√(1.96² + 0.25²) - 3 · 0.25) = 0.89.
+    negligible = 0.25
     logistic = True
 
     def __init__(

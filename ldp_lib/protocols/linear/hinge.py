@@ -4,7 +4,7 @@ With moments alone the sum runs over the imagined crowd, whose labels follow the
 fit. With a joint table it runs over the cells. Their shares are unbiased, and so may be
 negative, which would let the sum fall for ever. A term (w - w₀)ᵀ Λ (w - w₀) / 2 then holds
 the model near the crowd's answer w₀. Λ is of the size of the gradient's noise, so it fades
-as reports come in. The errors are the spread of refits, each with noise drawn afresh.
+as reports come in, and so does the smoothing of the hinge's kink. The errors are the spread of refits, each with noise drawn afresh.
 """
 
 from collections.abc import Callable
@@ -21,16 +21,21 @@ CAVEAT = (
     "the intervals of a hinge fit are approximate: its minimum may jump between corners, "
     "and the reports cannot bound that bias"
 )
-_SMOOTHING = 0.02  # of the hinge's kink, as in the paper's Lemma 28
+_SMOOTHING = 1e-5, 0.02  # the least and the most, of the kind in the paper's Lemma 28
+_BLUR = 0.02  # the smoothing, for each unit of error in the log-odds
 _DRAWS = 16  # refits behind the standard errors, which are then known to a fifth
 _HOLD = 4  # Λ in deviations of the noise: one deviation moves a score by half the margin
 _NO_LIMIT = 1e6  # the radius, where none is given
 
 
 class Hinge:
-    """`to_ball` maps weights to the coordinates in which their length is at most `radius`."""
+    """`to_ball` maps weights to the coordinates in which their length is at most `radius`.
 
-    def __init__(self, to_ball: Floats, radius: float | None) -> None:
+    `error` is the typical error of a user's log-odds in the logistic fit.
+    """
+
+    def __init__(self, to_ball: Floats, radius: float | None, error: float) -> None:
+        self._smoothing = np.clip(_BLUR * error, *_SMOOTHING)
         self._to_ball, self._back = to_ball, np.linalg.inv(to_ball)
         self._radius = radius or _NO_LIMIT
 
@@ -70,7 +75,7 @@ class Hinge:
 
         def risk(w: Floats, weights: Floats) -> tuple[float, Floats]:
             short, away = 0.5 - rows @ w, back @ w - near
-            root = np.sqrt(short * short + _SMOOTHING**2)
+            root = np.sqrt(short * short + self._smoothing**2)
             gradient = away @ hold @ back - weights * (1 + short / root) @ rows / 2
             return float(weights @ (short + root) + away @ hold @ away) / 2, gradient
 

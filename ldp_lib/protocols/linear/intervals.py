@@ -36,19 +36,14 @@ from ldp_lib.protocols.linear.basis import parity
 from ldp_lib.protocols.linear.equations import Equations
 from ldp_lib.protocols.linear.ridge import Posterior
 
-_STEPS = (
-    1.25,
-    2.5,
-    5,
-    10,
-)  # in straight half-widths. An end beyond the last counts as none.
+_STEPS = 1.25, 2.5, 5, 10  # in straight half-widths; an end beyond the last counts as none
 _PRECISION = 0.002  # of an end, as a share of its distance from the estimate
 _STRAIGHT = 0.1  # an end this near to the straight line's needs no second search
 _MOST_BENT = 64  # coefficients, beyond which a new H for each end would take too long
 _PROBES = 4  # displacements of the other coefficients, which show what their error adds
 _WIDER = 2  # times their posterior deviation, since the prior may be wrong about them too
+_LOUD = 1.25  # deviations of the noise, above which an allowance for bias outweighs it
 _CLEARLY = 2  # allowances that stop a stretch: the end itself already stands at one
-_LOUD = 1.25  # an allowance for bias gets a warning above this many deviations of the noise
 
 
 class Limits:
@@ -73,13 +68,24 @@ class Limits:
 
     @property
     def caveat(self) -> str | None:
-        """A warning, if for some coefficient the allowance for bias outweighs the noise."""
+        """What the intervals assume, unless the noise is so large that it cannot matter."""
+        equations = self._equations
+        return equations.caveat if self._allowance > equations.negligible else None
+
+    @property
+    def biased(self) -> bool:
+        """Whether the allowance for bias outweighs the noise, so the model is in doubt too."""
+        return self._allowance > _LOUD
+
+    @cached_property
+    def _allowance(self) -> float:
+        """The largest allowance for bias of any coefficient, in deviations of its noise."""
         equations, w = self._equations, self._fit.weights
-        for a in self._mixtures if equations.caveat else ():
-            _, loadings, bias = equations.read(a, w)
-            if bias > _LOUD * math.sqrt(equations.variance(loadings)):
-                return equations.caveat
-        return None
+        readings = (equations.read(a, w) for a in self._mixtures if equations.caveat)
+        noise = equations.variance
+        return max(
+            (r.bias / math.sqrt(noise(r.loadings) + 1e-300) for r in readings), default=0
+        )
 
     def _ends(self, at: int, z: float, steeper: float) -> list[float]:
         """The interval of one coefficient, in a model that may be `steeper` times as steep."""

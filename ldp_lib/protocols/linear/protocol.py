@@ -190,15 +190,15 @@ class LinearModel(SampledProtocol[LinearFit]):
         if self.loss == "hinge":
             in_ball = to_ball(self._predictors) @ units
             fit = decoder.hinge(self._basis, found, in_ball, self.radius)
-            limits, caveat = None, CAVEAT
+            limits, caveat, biased = None, CAVEAT, True
         else:
             fit, limits = found.fit, Limits(found.equations, found.fit, units, origin)
-            caveat = limits.caveat
+            caveat, biased = limits.caveat, limits.biased
         errors = np.sqrt(np.sum(units @ fit.error * units, axis=1))
         names = [*self._predictors, self.target]
         doubts = decoder.doubts(self._basis, found, names, tally.n, self.epsilon)
         values = units @ fit.weights + origin
-        return self._fit(tally, values, errors, doubts, limits, caveat)
+        return self._fit(tally, values, errors, doubts, limits, caveat, biased)
 
     def _fit(
         self,
@@ -208,6 +208,7 @@ class LinearModel(SampledProtocol[LinearFit]):
         doubts: Iterable[str],
         limits: Callable[[float], Floats] | None = None,
         caveat: str | None = None,
+        biased: bool = False,
     ) -> LinearFit:
         """The result, from the intercept and the coefficients in the table's units."""
         for doubt in (doubts := tuple(doubts)):
@@ -223,7 +224,7 @@ class LinearModel(SampledProtocol[LinearFit]):
             loss=str(self.loss),
             target=self.target,
             columns=self.columns,
-            warnings=(*doubts, caveat) if caveat else doubts,
+            warnings=(*doubts, caveat) if caveat and biased else doubts,
             limits=limits,
             caveat=caveat,
         )

@@ -30,6 +30,9 @@ class LinearFit(Provenance):
         deviations. For a statement about a coefficient, use `interval`.
     warnings
         Why the model or its intervals deserve little trust, if they do.
+    caveat
+        What the intervals assume about a bias that the reports cannot show, if that could
+        make them miss. It is among the `warnings` too if that bias may outweigh the noise.
     """
 
     intercept: float
@@ -42,7 +45,6 @@ class LinearFit(Provenance):
     warnings: tuple[str, ...] = ()
     #: From a normal quantile z to a row (low, high) for each estimate. None means ± z·stderr.
     limits: Callable[[float], Floats] | None = field(default=None, repr=False)
-    #: The one of `warnings` that concerns the intervals alone.
     caveat: str | None = field(default=None, repr=False)
 
     def interval(self, level: float = 0.95) -> dict[str, tuple[float, float]]:
@@ -126,4 +128,7 @@ class LinearFit(Provenance):
         left, middle = max(map(len, names)), max(len(row[1]) for row in rows)
         lines = [f"{name:{left}}  {value:{middle}}  {ends}" for name, value, ends in rows]
         source = f"({self.loss} loss for {self.target}, {self.origin})"
-        return "\n".join([*lines, source, *(f"Warning: {w}" for w in self.warnings)])
+        notes = [f"Warning: {warning}" for warning in self.warnings]
+        if self.caveat and self.caveat not in self.warnings:
+            notes.append(f"Note: {self.caveat}")
+        return "\n".join([*lines, source, *notes])

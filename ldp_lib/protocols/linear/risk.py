@@ -18,7 +18,7 @@ import scipy
 from ldp_lib._validate import Floats
 from ldp_lib.protocols.base import Design
 from ldp_lib.protocols.linear.basis import Basis, splits
-from ldp_lib.protocols.linear.questions import PRODUCT, SHIFTS, is_joint, spacing
+from ldp_lib.protocols.linear.questions import PRODUCT, is_joint, spacing
 from ldp_lib.protocols.marginals.oracles import noise
 from ldp_lib.randomizers import Randomizer
 from ldp_lib.randomizers.base import odds
@@ -27,7 +27,9 @@ from ldp_lib.randomizers.choice import MIDPOINT
 # What moments cost a classifier, typically, on the benchmark's tables: with a number
 # among the columns and without. The raked crowd imitates categories better than numbers.
 _SURROGATE_BIAS = {True: 0.0005, False: 0.00005}
-_GRID_BIAS = 0.03  # times (v / Var x)⁴: the square of the term that rounding leaves
+# What a grid costs, typically, for the blur B = v / Var x: B⁴ times the first, from the end
+# of the series that undoes rounding, and B² times the second, from having only eight shifts.
+_GRID_BIAS = 0.0003, 0.00005
 _NARROW = 0.07  # Var x in that formula: below the typical, since a narrow column decides
 _SAMPLING = 0.1  # noise below this part of the sampling error is not worth lowering
 _MEAN_PRIOR = 0.3  # the prior variance of a coordinate's mean: about uniform on [-1, 1]
@@ -192,7 +194,7 @@ def bias(basis: Basis, design: Design) -> float:
         return 0.0
     side = design.features[0][2::2][basis.levels.index(0)]
     blur = spacing(side) ** 2 / 6 / _NARROW
-    return _GRID_BIAS * blur**4 + (blur / SHIFTS**2) ** 2
+    return _GRID_BIAS[0] * blur**4 + _GRID_BIAS[1] * blur**2
 
 
 def excess(basis: Basis, design: Design, users: float, population: Population) -> float:

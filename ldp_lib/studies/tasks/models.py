@@ -125,14 +125,14 @@ class ModelTask(Task):
         return {"value": value, "stderr": stderr}
 
     def intervals(self, answer: Any) -> Floats:
-        # Its warning is among the answer's notes already.
+        # Its warning is the answer's caveat.
         with warnings.catch_warnings(action="ignore", category=UserWarning):
             return np.array([*answer.result.interval(_LEVEL).values()])
 
     def report(self, answer: Any) -> dict[str, Any]:
         ends = np.where(np.isfinite(answer.intervals), answer.intervals, np.array(None))
         intervals = {"level": _LEVEL} | self._model(ends.tolist())
-        return super().report(answer) | {"intervals": intervals}
+        return super().report(answer) | {"intervals": intervals, "caveat": answer.caveat}
 
     def arrange(self, entries: list[dict[str, Any]]) -> dict[str, Any]:
         values, errors = ([e.get(key) for e in entries] for key in ("value", "stderr"))

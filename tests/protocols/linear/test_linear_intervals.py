@@ -79,15 +79,23 @@ def test_any_reports_give_ordered_ends(target, epsilon, users):
     assert epsilon > 1 or found["x"] == (-np.inf, np.inf)
 
 
-def test_moments_warn_where_their_bias_outweighs_the_noise():
+@pytest.mark.parametrize("epsilon", [1, 4])
+def test_moments_warn_where_an_unusual_bias_would_matter(epsilon):
     rng = np.random.default_rng(0)
     x = rng.uniform(-1, 1, (200_000, 3)) * np.where(rng.random((200_000, 1)) < 0.3, 1, 0.2)
     rows = np.c_[x, rng.random(len(x)) < expit(4 * x.sum(axis=1))]
     columns = dict.fromkeys("abc", Range(-1, 1)) | {"y": BIT}
-    fit = LinearModel(epsilon=4, columns=columns, target="y").run(rows, rng=0)
+    fit = LinearModel(epsilon=epsilon, columns=columns, target="y").run(rows, rng=0)
     with pytest.warns(UserWarning, match="cannot bound the bias") as caught:
         fit.interval()
-    assert str(caught[0].message) in fit.warnings
+    assert str(caught[0].message) == fit.caveat
+    assert repr(fit).count(fit.caveat) == 1
+    assert (fit.caveat in fit.warnings) == (epsilon == 4)  # there it outweighs the noise
+
+
+def test_moments_do_not_warn_where_noise_dwarfs_any_bias():
+    model, rows, _ = study(BIT, 1)
+    assert model.run(rows, rng=0).caveat is None
 
 
 def test_a_column_may_be_called_intercept():

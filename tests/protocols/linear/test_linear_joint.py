@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.optimize import approx_fprime
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
 
@@ -12,8 +13,10 @@ from ldp_lib import Categories, LinearModel, OneBit, Range
 from ldp_lib.optimize.risk import EmpiricalRisk, hinge, logistic
 from ldp_lib.protocols.base import Design
 from ldp_lib.protocols.linear.basis import Basis
+from ldp_lib.protocols.linear.choice import choose_design
 from ldp_lib.protocols.linear.joint import JointTable
 from ldp_lib.protocols.linear.questions import CELL, is_joint, joint_questions
+from ldp_lib.protocols.linear.risk import TYPICAL, bias, noise_share
 from ldp_lib.randomizers import RandomizedResponse, Sampler
 from ldp_lib.randomizers.hashing import Hashing
 from ldp_lib.randomizers.subset import SubsetSelection
@@ -93,6 +96,39 @@ def test_rounding_to_a_coarse_grid_does_not_flatten_the_slope():
     )
 
 
+def steep_fit():
+    """Slopes of 5 on a grid of 7 points, whose rounding hides a third of the steepness."""
+    rng = np.random.default_rng(0)
+    x = rng.uniform(-1, 1, (300_000, 2)) * rng.choice([0.25, 1], (300_000, 1))
+    y = rng.random(len(x)) < expit(5 * x.sum(axis=1))
+    model = joint(protocol((0, 0, 2), 30), RandomizedResponse(epsilon=30, categories=98), 7)
+    return model.run(np.c_[x, y], rng=0), LogisticRegression(C=1e8).fit(x, y).coef_[0]
+
+
+def test_rounding_does_not_flatten_a_steep_model():
+    fit, exact = steep_fit()
+    assert weights(fit)[1:] == pytest.approx(exact, rel=0.03)
+    for (low, high), slope in zip(list(fit.interval().values())[1:], exact, strict=True):
+        assert low < slope < high < 1.3 * low
+
+
+def test_the_table_s_slope_is_the_derivative_of_its_equations():
+    equations, w = steep_fit()[0].limits._equations, np.array([0.3, 6, -4])
+    numeric = approx_fprime(w, lambda w: equations.table.shares @ equations.terms(w))
+    assert equations.slope(w) == pytest.approx(-numeric, abs=1e-7)
+
+
+@pytest.mark.parametrize("levels", [(0, 0, 2), (0, 0, 0, 2), (0, 5, 2), (2,) * 8])
+@pytest.mark.parametrize("epsilon", [1, 4])
+def test_ten_times_the_users_never_plan_for_a_larger_error(levels, epsilon):
+    basis, planned = Basis(levels), []
+    for users in 3 * 10.0 ** np.arange(4, 11):
+        design = choose_design(basis, epsilon, users)
+        planned.append(noise_share(basis, design, TYPICAL) / users + bias(basis, design))
+    assert (np.diff(planned) < 0).all()
+    assert planned[-1] < planned[0] / 1000
+
+
 def rare_table():
     """The cells of three linked columns and a label, with their shares."""
     cells = np.indices((3, 2, 2, 2)).reshape(4, -1).T
@@ -139,9 +175,9 @@ def test_a_rare_category_gets_no_worse_with_more_reports(design):
 def test_the_hinge_follows_the_table_s_own_labels():
     cells, x, y, shares = rare_table()
     model = protocol((3, 2, 2, 2), 4, loss="hinge")
-    fit = model.estimate(drawn(model, cells, shares, 1e8, np.random.RandomState(0)))
-    risk = EmpiricalRisk(x, y, hinge, shares=shares)
-    assert risk.excess(weights(fit)) < 0.005  # the kink is smoothed by 0.02
+    risk, rng = EmpiricalRisk(x, y, hinge, shares=shares), np.random.RandomState(0)
+    fit = model.estimate(drawn(model, cells, shares, 1e9, rng))
+    assert risk.excess(weights(fit)) < 5e-5  # a kink smoothed by 0.02 would leave 0.001
 
 
 @pytest.mark.parametrize(
