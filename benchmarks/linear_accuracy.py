@@ -120,8 +120,9 @@ def intervals(problem: Problem, epsilon: float, seeds: int, times: float = 1) ->
 
 def surrogate(problem: Problem, epsilon: float, seeds: int) -> Rows:
     """With exact moments: the gain lost, and the bias in the unit of `MISMATCH`."""
-    if problem.regression:
-        return
+    numbers = any(isinstance(column, ldp.Range) for column in problem.columns.values())
+    if problem.regression or (len(problem.columns) <= 3 and not numbers):
+        return  # moments leave no bias
     model, many = protocol(problem, epsilon), 100_000
     model = model.with_design(moment_design(model._basis, epsilon, np.array([1e6])))
     tally, sums = model.collect(problem.table, rng=0), expected_sums(model, problem.rows)

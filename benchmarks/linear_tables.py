@@ -236,6 +236,12 @@ def hard() -> Iterator[Problem]:
     yield invent("3 numbers, steep", [9, 6, -4] @ x + 1, a=x[0], b=x[1], c=x[2])
     x = rng.uniform(-1, 1, (3, n)) * np.where(rng.random(n) < 0.3, 1, 0.2)
     yield invent("3 numbers, linked in size", 4 * x.sum(axis=0), a=x[0], b=x[1], c=x[2])
+    a = rng.uniform(-1, 1, n)
+    b = np.clip(2 * a**2 - 1 + 0.1 * rng.normal(size=n), -1, 1)
+    yield invent("2 numbers on a curve", 2 * a + 2 * b, a=a, b=b)
+    bits = 1 * ((rng.random(n) < 0.4) ^ (rng.random((6, n)) < 0.05))
+    score = [1, 1, -1, 0.5, 2, 0] @ bits - 2
+    yield invent("6 copies of a bit", score, **dict(zip("abcdef", bits, strict=True)))
 
 
 # No constant of the method was chosen with these in view.

@@ -31,7 +31,9 @@ _AS_GOOD = 0.05  # a table within this much of the best log error wins if it is 
 # On a typical table, the joint table must do as well as moments would with this many times
 # fewer users. So a study that grows tenfold gains, even if the prediction is off threefold.
 _MOST_COST = 3
-_MOST_COST_UNASKED = 1.5  # without a guess, for the smallest of the likely studies
+# Without a guess, a table must cost the smallest of the likely studies less than that, unless
+# there are several numbers: a curved link between two of them is what moments miss most.
+_MOST_COST_UNASKED = 1.5
 
 
 @lru_cache(maxsize=16)
@@ -48,7 +50,8 @@ def choose_design(basis: Basis, epsilon: float, users: float | None) -> Design:
     designs = [*tables, moments]
     errors = np.array([np.log(lost(d, sizes, _HARDNESS)).mean() for d in designs])
     best = designs[np.argmax(errors <= errors.min() + _AS_GOOD)]
-    fewer = sizes[0] / (_MOST_COST_UNASKED if users is None else _MOST_COST)
+    frugal = users is None and basis.levels.count(0) < 2
+    fewer = sizes[0] / (_MOST_COST_UNASKED if frugal else _MOST_COST)
     return best if lost(best, sizes[0]) <= lost(moments, fewer) else moments
 
 

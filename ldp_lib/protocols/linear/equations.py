@@ -27,7 +27,7 @@ from ldp_lib.protocols.linear.questions import SHIFTS
 #: An assumption, since moments cannot bound it: the users and the crowd differ, in the mean
 #: of a function that the moments do not predict, by at most this many of its standard
 #: deviations. `benchmarks/linear_accuracy.py surrogate` measures how far real tables do.
-MISMATCH = 0.16
+MISMATCH = 0.25
 # How much of each term of the series may be left as bias. The part of v that depends on x
 # is at most 1 / SHIFTS² of it. The series is that of normal noise, and rounding's own second
 # and third terms are up to 1.2 and 1.7 times as large. The third is not taken off at all.
@@ -175,9 +175,9 @@ class CrowdEquations(MomentEquations):
         "intervals allow for a usual bias, and an unusual table could make them miss: with "
         "`users` given, or with fewer columns, the design may ask for the joint table instead"
     )
-    # A table can be built with three times the allowance. Up to here, even its 95% intervals
-    # would hold about 9 times in 10: Φ(√(1.96² + 0.25²) - 3 · 0.25) = 0.89.
-    negligible = 0.25
+    # Up to here, a table with twice the allowed bias would still have its 95% intervals hold
+    # about 9 times in 10: Φ(√(1.96² + 0.35²) - 2 · 0.35) = 0.90.
+    negligible = 0.35
     logistic = True
 
     def __init__(

@@ -42,7 +42,9 @@ _STRAIGHT = 0.1  # an end this near to the straight line's needs no second searc
 _MOST_BENT = 64  # coefficients, beyond which a new H for each end would take too long
 _PROBES = 4  # displacements of the other coefficients, which show what their error adds
 _WIDER = 2  # times their posterior deviation, since the prior may be wrong about them too
-_LOUD = 1.25  # deviations of the noise, above which an allowance for bias outweighs it
+_LOUD = (
+    1.96  # deviations of noise: a larger allowance for bias makes up most of an interval
+)
 _CLEARLY = 2  # allowances that stop a stretch: the end itself already stands at one
 
 

@@ -18,13 +18,13 @@ import scipy
 from ldp_lib._validate import Floats
 from ldp_lib.protocols.linear.covariance import Belief
 from ldp_lib.protocols.linear.crowd import Crowd
-from ldp_lib.protocols.linear.equations import MISMATCH, TableEquations
+from ldp_lib.protocols.linear.equations import TableEquations
 from ldp_lib.protocols.linear.ridge import Posterior, Ridge
 
 _LEVEL_PRIOR = 10  # the prior's standard deviation for the log-odds of the mean record
 _MOST_EXPLAINED = 0.9  # R² is noisy, and 1 / (1 - R²) must stay finite
 _EVEN_ENOUGH = 0.5  # Var y, below which a class is rare and the stretch grows more slowly
-_USUAL_MISMATCH = MISMATCH / 5  # that is an upper limit, and this is about the median
+_USUAL_MISMATCH = 0.032  # about the median, where `equations.MISMATCH` is an upper limit
 _SURPRISE = 2  # the mean of w² / Π above which the prior is widened
 _ROUNDS = 3  # of finding V, Π and w in turn
 _EVALUATIONS = 50  # for one solve; a start from least squares needs about ten
