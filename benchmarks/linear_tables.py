@@ -253,7 +253,18 @@ UNSEEN: list[tuple[str, dict[str, Any]]] = [
     ),
     (
         "stevedata/gss_abortion",
-        dict.fromkeys("abany abnomore abpoor absingle abrape abdefect abhlth sex".split()),
+        dict.fromkeys(
+            [
+                "abany",
+                "abnomore",
+                "abpoor",
+                "absingle",
+                "abrape",
+                "abdefect",
+                "abhlth",
+                "sex",
+            ]
+        ),
     ),
     (
         "stevedata/gss_abortion",

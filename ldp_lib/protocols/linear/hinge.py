@@ -4,7 +4,8 @@ With moments alone the sum runs over the imagined crowd, whose labels follow the
 fit. With a joint table it runs over the cells. Their shares are unbiased, and so may be
 negative, which would let the sum fall for ever. A term (w - w₀)ᵀ Λ (w - w₀) / 2 then holds
 the model near the crowd's answer w₀. Λ is of the size of the gradient's noise, so it fades
-as reports come in, and so does the smoothing of the hinge's kink. The errors are the spread of refits, each with noise drawn afresh.
+as reports come in, and so does the smoothing of the hinge's kink. The errors are the spread
+of refits, each with noise drawn afresh.
 """
 
 from collections.abc import Callable
