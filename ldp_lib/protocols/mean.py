@@ -111,7 +111,8 @@ class Mean(SampledProtocol[Estimate]):
     def true_answers(self, rows: Floats, questions: Ints) -> Floats:
         if not self.columns:
             return rows
-        at = (self._places * len(rows)).take(questions) + np.arange(len(rows))[:, None]
+        users = np.arange(questions.size).reshape(questions.shape) // questions.shape[1]
+        at = (self._places * len(rows)).take(questions) + users
         values = rows.ravel(order="F").take(at)
         if self._levels.max() < 0:
             return values

@@ -177,6 +177,11 @@ class NumberRandomizer(Randomizer):
         )
 
 
+def either(condition: Any, yes: Ints, no: Ints) -> Ints:
+    """`np.where` for integers, with no branch: a choice by chance defeats the predictor."""
+    return no + condition * (yes - no)
+
+
 def check_bonus(tickets: int, epsilon: float, outputs: int) -> None:
     """Refuse a budget so small that rounding leaves no `tickets` to favour the truth."""
     if tickets < 1:

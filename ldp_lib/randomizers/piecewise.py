@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ldp_lib._validate import Floats, Ints, probability, settle
-from ldp_lib.randomizers.base import NumberRandomizer, Shared, odds
+from ldp_lib.randomizers.base import NumberRandomizer, Shared, either, odds
 from ldp_lib.randomizers.source import TICKETS, Source
 
 _NARROWEST = 512  # cells per window cell; more would overflow 64-bit positions
@@ -88,8 +88,7 @@ class Piecewise(NumberRandomizer):
         tickets = source.tickets(values.shape)
         offset = tickets - cells * floor
         inside = (self._start(values) + offset) // bonus
-        # As `np.where` would, but a choice by chance defeats the branch predictor.
-        return inside + (offset < 0) * (tickets // floor - inside)
+        return either(offset < 0, tickets // floor, inside)
 
     def probability(self, codes: Ints, value: float, shared: Shared = None) -> Floats:
         _, window, floor, bonus = self._layout

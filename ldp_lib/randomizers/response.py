@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ldp_lib._validate import Floats, Ints, finite_array, integer, settle
-from ldp_lib.randomizers.base import Moments, Randomizer, Shared, check_bonus, odds
+from ldp_lib.randomizers.base import Moments, Randomizer, Shared, check_bonus, either, odds
 from ldp_lib.randomizers.source import TICKETS, Seed, Source
 
 
@@ -55,7 +55,7 @@ class RandomizedResponse(Randomizer):
 
     def encode(self, values: Floats, source: Source, shared: Floats) -> Ints:
         drawn = source.tickets(values.shape) // self._floor
-        return np.where(drawn < self.categories, drawn, values.astype(np.int64))
+        return either(drawn < self.categories, drawn, values.astype(np.int64))
 
     def randomize(self, values: Any, *, rng: Seed = None) -> Ints:
         """A private report of each category, both numbered from 0."""

@@ -1,6 +1,6 @@
 """Ask each user a few questions out of many, chosen at random and in public."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -170,33 +170,51 @@ class Sampler:
             count = min(block, users - start)
             words = take(start, count)
             if chosen:
-                spot = (words[:, :1] >> 32).view(np.int64) * self._total >> 32
-                if each > 1:  # the others follow at even steps
-                    spot = (spot + np.arange(each) * self._total) // each
+                spots = (words[:, 0] >> 32).view(np.int64) * self._total >> 32
             else:
-                spot = np.broadcast_to(np.arange(each), (count, each))
-            shared = (words[:, chosen:] >> 11) * (1 / TICKETS)
+                spots = np.zeros(count, np.int64)
+            if self._total * each <= 2 * _BLOCK:
+                questions = self._questions_by_spot.take(spots, axis=0)
+            else:
+                questions = self._questions_from(spots)
+            shared = (words[:, chosen:] >> 11).view(np.int64) * (1 / TICKETS)
             yield Assignment(
-                slice(start, start + count),
-                spot if self.weights is None else self._question_at.take(spot),
-                shared.reshape(count, each, draws),
+                slice(start, start + count), questions, shared.reshape(count, each, draws)
             )
 
-    def _by_kind(self, questions: Ints) -> Iterator[tuple[Randomizer, Any]]:
-        """Each randomizer, with an index to the entries of `questions` that use it."""
-        if len(self.randomizers) == 1:
-            yield self.randomizers[0], slice(None)
-            return
-        kinds = self.kind_of.take(questions)
-        for kind, randomizer in enumerate(self.randomizers):
-            yield randomizer, np.flatnonzero(kinds == kind)
+    def _questions_from(self, spots: Ints) -> Ints:
+        """A row of questions for each spot among the weights, at even steps from it."""
+        at = (spots[:, None] + np.arange(self.per_user) * self._total) // self.per_user
+        return at if self.weights is None else self._question_at.take(at)
 
-    def _flat(self, assignment: Assignment) -> Iterator[tuple[Randomizer, Any, Floats]]:
+    @cached_property
+    def _questions_by_spot(self) -> Ints:
+        return self._questions_from(np.arange(self._total))
+
+    def _by_kind(
+        self, questions: Ints, skip: Container[int] = ()
+    ) -> Iterator[tuple[Randomizer, Any]]:
+        """Each randomizer, with an index to the entries of `questions` that use it."""
+        wanted = {k: r for k, r in enumerate(self.randomizers) if k not in skip}
+        if wanted and len(self.randomizers) == 1:
+            yield self.randomizers[0], slice(None)
+        elif wanted:
+            kinds = self._short_kinds.take(questions)
+            for kind, randomizer in wanted.items():
+                yield randomizer, np.flatnonzero(kinds == kind)
+
+    @cached_property
+    def _short_kinds(self) -> NDArray[np.unsignedinteger]:
+        return self.kind_of.astype(np.min_scalar_type(len(self.randomizers)))
+
+    def _flat(
+        self, assignment: Assignment, skip: Container[int] = ()
+    ) -> Iterator[tuple[Randomizer, Any, Floats]]:
         questions = assignment.questions.reshape(-1)
         shared = assignment.shared.reshape(questions.size, assignment.shared.shape[-1])
-        for randomizer, at in self._by_kind(questions):
+        for randomizer, at in self._by_kind(questions, skip):
             if randomizer.shared_draws or isinstance(at, slice):
-                yield randomizer, at, shared[at, : randomizer.shared_draws]
+                yield randomizer, at, _part(shared, at)[:, : randomizer.shared_draws]
             else:  # NumPy would visit every index, to fetch nothing
                 yield randomizer, at, np.empty((at.size, 0))
 
@@ -207,7 +225,8 @@ class Sampler:
             raise ValueError("an answer is NaN, which no randomizer can hide")
         codes = np.empty(len(flat), np.int64)
         for randomizer, at, shared in self._flat(assignment):
-            codes[at] = randomizer.encode(randomizer.bound(flat[at]), source, shared)
+            values = randomizer.bound(_part(flat, at))
+            codes[at] = randomizer.encode(values, source, shared)
         return codes.reshape(assignment.questions.shape)
 
     def possible(self, codes: Ints, assignment: Assignment) -> NDArray[np.bool_]:
@@ -218,15 +237,50 @@ class Sampler:
 
     def tally(self, codes: Ints, assignment: Assignment) -> Floats:
         """The server's step: the sums for each question, in shape (size, width)."""
-        sums = np.zeros((self.size, self.width))
-        questions = assignment.questions.reshape(-1)
-        for randomizer, at, shared in self._flat(assignment):
-            sent, outputs = codes.reshape(-1)[at], randomizer.outputs
+        questions, codes = assignment.questions.reshape(-1), codes.reshape(-1)
+        sums, done = self._tally_by_count(questions, codes)
+        for randomizer, at, shared in self._flat(assignment, skip=done):
+            sent, outputs = _part(codes, at), randomizer.outputs
             if outputs and sent.size and not 0 <= sent.min() <= sent.max() < outputs:
                 raise ValueError(f"a report holds a code outside 0 to {outputs - 1}")
-            part = randomizer.tally(questions[at], sent, shared, self.size)
+            part = randomizer.tally(_part(questions, at), sent, shared, self.size)
             sums[:, : randomizer.width] += part
         return sums
+
+    def _tally_by_count(self, questions: Ints, codes: Ints) -> tuple[Floats, list[int]]:
+        """The sums that follow from how often each code came, and the kinds that they cover.
+
+        One count serves all those kinds. It leaves out any that has an impossible code.
+        """
+        sums, done = np.zeros((self.size, self.width)), []
+        most = max(r.outputs or _BLOCK for r in self.randomizers)
+        worthwhile = (
+            self.size * most < codes.size and codes.dtype == np.int64 and self._addends
+        )
+        if not (worthwhile and 0 <= codes.min() <= codes.max() < most):
+            return sums, []
+        counts = np.bincount(questions * most + codes, minlength=self.size * most)
+        for kind, addends in self._addends.items():
+            (outputs, width), asked = addends.shape, self.kind_of == kind
+            seen = counts.reshape(self.size, most)[asked]
+            if not seen[:, outputs:].any():
+                sums[asked, :width] = np.einsum("qc,cw->qw", seen[:, :outputs], addends)
+                done.append(kind)
+        return sums, done
+
+    @cached_property
+    def _addends(self) -> dict[int, Floats]:
+        """What each code adds to its question's sums, for kinds where that is a small table."""
+        tables = {}
+        for kind, r in enumerate(self.randomizers):
+            if (
+                r.outputs
+                and not r.shared_draws
+                and self.size * r.outputs * r.width <= _BLOCK
+            ):
+                every = np.arange(r.outputs)
+                tables[kind] = r.tally(every, every, np.empty((r.outputs, 0)), r.outputs)
+        return tables
 
     def moments(self, sums: Floats) -> Moments:
         """Decode the questions whose answers are numbers. Any others read 0 ± 1."""
@@ -236,3 +290,8 @@ class Sampler:
                 for whole, part in zip(found, randomizer.moments(sums[at]), strict=True):
                     whole[at] = part
         return found
+
+
+def _part(array: Any, at: Any) -> Any:
+    """``array[at]``, by the quickest way."""
+    return array[at] if isinstance(at, slice) else array.take(at, axis=0)

@@ -106,9 +106,11 @@ class Sectors(Randomizer):
     def _category(self, values: Floats, shared: Floats) -> Floats:
         category = np.zeros(len(values), np.int64)
         for count, offset in zip(self.sectors, shared.T, strict=True):
-            values, digits = np.modf(values * self._levels)
+            values = values * self._levels
+            digits = np.trunc(values)
+            values -= digits
             sector = (digits * (count / self._levels) + offset).astype(np.int64)
-            category = category * count + sector % count
+            category = category * count + _modulo(sector, count)
         return category.astype(np.float64)
 
     def encode(self, values: Floats, source: Source, shared: Floats) -> Ints:
@@ -121,10 +123,17 @@ class Sectors(Randomizer):
         return self._response.probability((codes != true).astype(np.int64), 0)
 
     def tally(self, questions: Ints, codes: Ints, shared: Floats, size: int) -> Floats:
-        place = questions
-        named = np.unravel_index(codes, self.sectors)
-        for sector, offset, bins in zip(named, shared.T, self.bins, strict=True):
+        place, stride = questions, self.outputs
+        for count, offset, bins in zip(self.sectors, shared.T, self.bins, strict=True):
+            stride //= count
+            sector = codes // stride
+            codes = codes - sector * stride
             middle = np.floor((sector + 0.5 - offset) * self.steps).astype(np.int64)
-            place = place * bins + middle % bins
+            place = place * bins + _modulo(middle, bins)
         counts = np.bincount(place, minlength=size * self.width)
         return counts.reshape(size, self.width).astype(np.float64)
+
+
+def _modulo(numbers: Ints, divisor: int) -> Ints:
+    """``numbers % divisor``, which NumPy works out far more slowly than a quotient."""
+    return numbers - numbers // divisor * divisor

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from ldp_lib._validate import Floats, Ints, integer, settle
-from ldp_lib.randomizers.base import Randomizer, Shared, check_bonus, odds
+from ldp_lib.randomizers.base import Randomizer, Shared, check_bonus, either, odds
 from ldp_lib.randomizers.source import TICKETS, Source
 
 MAX_SUBSETS = 2**16
@@ -79,8 +79,9 @@ class SubsetSelection(Randomizer):
         while (spare := tickets >= used).any():  # too few are left over to share out evenly
             tickets[spare] = source.tickets(int(spare.sum()))
         extra = tickets - self.outputs * floor
-        truthful = self._sets_with[values.astype(np.int64), np.maximum(extra, 0) // bonus]
-        return np.where(extra < 0, tickets // floor, truthful)
+        sets = self._sets_with
+        place = values.astype(np.int64) * sets.shape[1] + np.maximum(extra, 0) // bonus
+        return either(extra < 0, tickets // floor, sets.take(place))
 
     def probability(self, codes: Ints, value: float, shared: Shared = None) -> Floats:
         floor, bonus, used = self._tickets

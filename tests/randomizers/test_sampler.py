@@ -3,8 +3,11 @@ import pytest
 from scipy import stats
 
 from ldp_lib import Laplace, OneBit, Piecewise
-from ldp_lib.randomizers import Sampler, Source
+from ldp_lib.randomizers import RandomizedResponse, Sampler, Source
 from ldp_lib.randomizers.choice import choose_sampler, least_variance, predicted_variance
+from ldp_lib.randomizers.hashing import Parity
+from ldp_lib.randomizers.sampler import Assignment
+from ldp_lib.randomizers.subset import SubsetSelection
 
 BIT = (OneBit(epsilon=1),)
 
@@ -36,6 +39,49 @@ def test_the_assignment_recipe_is_the_documented_one():
     assert (
         questions(Sampler(randomizers=BIT, size=25), 12, 70_000)[:, 0].tolist() == expected
     )
+
+
+@pytest.mark.parametrize("weights", [(1, 2, 5), (1, 2**16, 2**17)])
+def test_several_questions_follow_the_documented_recipe(weights):
+    listed, total = np.repeat(range(3), weights), sum(weights)
+    starts = [(w >> 32) * total >> 32 for w in np.random.PCG64(3).random_raw(999).tolist()]
+    expected = [[listed[(s + j * total) // 2] for j in range(2)] for s in starts]
+    sampler = Sampler(randomizers=BIT, size=3, per_user=2, weights=weights)
+    assert questions(sampler, 3, 999).tolist() == expected
+
+
+def mixed_block():
+    """Enough users for their codes to be counted first, with kinds that can be and cannot."""
+    randomizers = (
+        *BIT,
+        Piecewise(epsilon=1),
+        RandomizedResponse(epsilon=1, categories=3),
+        SubsetSelection(epsilon=1, categories=5, named=2),
+        Parity(epsilon=1, digits=(1, 2)),
+    )
+    sampler = Sampler(randomizers=randomizers, size=6, kinds=(0, 1, 2, 3, 4, 1))
+    (assignment,) = sampler.assign(0, 5000)
+    answers = np.random.default_rng(0).integers(2, size=(5000, 1)).astype(float)
+    return sampler, assignment, sampler.encode(answers, assignment, Source(0))
+
+
+def test_a_large_block_has_the_tally_of_its_small_parts():
+    sampler, assignment, codes = mixed_block()
+    parts = [
+        sampler.tally(
+            codes[at], Assignment(at, assignment.questions[at], assignment.shared[at])
+        )
+        for at in (slice(start, start + 50) for start in range(0, 5000, 50))
+    ]
+    assert np.array_equal(sampler.tally(codes, assignment), sum(parts))
+
+
+@pytest.mark.parametrize("code", [-1, 3, 255, 256, 2**62])
+def test_an_impossible_code_in_a_large_block_is_refused(code):
+    sampler, assignment, codes = mixed_block()
+    codes[np.argmax(assignment.questions == 2)] = code
+    with pytest.raises(ValueError, match=r"outside 0 to 2$"):
+        sampler.tally(codes, assignment)
 
 
 def test_mixed_randomizers_reach_their_predicted_variance():

@@ -131,33 +131,50 @@ class Questions:
         stretch = np.where(shifted, 1 / spacing(self._sides), (self._sides - 1) / 2)
         self._shift = numeric * stretch + shifted * (table[0] - GRID) / SHIFTS
         self._stretch = np.where(numeric, stretch, self._sides > 1)
+        self._is_number = (self.details[:2] == 0) & (self.slots > [[0], [1]])
 
     def answer(self, rows: Floats, questions: Ints, source: Source) -> Floats:
         """The true answers, in the shape (users, per_user) of `questions`."""
-        asked = questions.ravel()
+        asked, rows = questions.ravel(), np.asfortranarray(rows, float)
         answers = np.empty(asked.size)
-        is_cell = self.is_cell[asked]
+        is_cell = np.broadcast_to(self._each(self.is_cell, asked), asked.shape)
         at = np.flatnonzero(~is_cell)
-        answers[at] = self._products(rows, at // questions.shape[1], asked[at])
+        answers[at] = self._products(rows, at // questions.shape[1], asked.take(at))
         at = np.flatnonzero(is_cell)
-        answers[at] = self._cells(rows, at // questions.shape[1], asked[at], source)
+        answers[at] = self._cells(rows, at // questions.shape[1], asked.take(at), source)
         return answers.reshape(questions.shape)
 
-    def _products(self, rows: Floats, users: Ints, asked: Ints) -> Floats:
-        def factor(slot: int) -> Floats:
-            values = rows[users, self.columns[slot][asked]]
-            masks = self.details[slot][asked]
-            return np.where(masks > 0, parity(values.astype(np.int64), masks), values)
+    @staticmethod
+    def _each(table: Any, asked: Ints) -> Any:
+        """A table's entry for each question that is asked, or the one that all share."""
+        return table[0] if (table == table[0]).all() else table.take(asked)
 
-        product = factor(0) * np.where(self.slots[asked] == 2, factor(1), 1)
-        return np.where(self.is_square[asked], 2 * product - 1, product)
+    def _read(self, rows: Floats, users: Ints, asked: Ints, slot: int) -> Floats:
+        starts = self._each(self.columns[slot] * len(rows), asked)
+        return rows.ravel(order="F").take(starts + users)
+
+    def _products(self, rows: Floats, users: Ints, asked: Ints) -> Floats:
+        # Flags choose by arithmetic, which is exact here and quicker than `np.where`.
+        def factor(slot: int) -> Floats:
+            values = self._read(rows, users, asked, slot)
+            is_number = self._each(self._is_number[slot], asked)
+            signs = parity(values.astype(np.int64), self._each(self.details[slot], asked))
+            return values * is_number + signs * ~is_number  # an empty slot's sign is 1
+
+        is_square = self._each(self.is_square * 1.0, asked)
+        return factor(0) * factor(1) * (1 + is_square) - is_square
 
     def _cells(self, rows: Floats, users: Ints, asked: Ints, source: Source) -> Floats:
         cells = np.zeros(asked.size)
-        for slot in range(self.slots[asked].max(initial=0)):
-            sides = self._sides[slot][asked]
-            position = rows[users, self.columns[slot][asked]] * self._stretch[slot][asked]
-            position = np.minimum(position + self._shift[slot][asked], sides - 1)
+        for slot in range(self.slots.take(asked).max(initial=0)):
+            sides = self._each(self._sides[slot] * 1.0, asked)
+            position = self._read(rows, users, asked, slot)
+            position *= self._each(self._stretch[slot], asked)
+            position += self._each(self._shift[slot], asked)
+            np.minimum(position, sides - 1, out=position)
             below = np.floor(position)
-            cells = cells * sides + below + (source.uniform(asked.size) < position - below)
+            position -= below
+            cells *= sides
+            cells += below
+            cells += source.uniform(asked.size) < position
         return cells
