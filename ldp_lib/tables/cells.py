@@ -48,6 +48,8 @@ class NumberParser:
 
     def prepare(self, cells: Any) -> Any:
         """Text as floats if it is plain. Nothing learnt later can change these values."""
+        if not pa.types.is_string(cells.type):
+            return cells
         plain = read_plain(cells, self._decimal.settled)
         return cells if plain is None else plain
 

@@ -16,6 +16,7 @@ import pyarrow.csv
 from ldp_lib._validate import Ints
 from ldp_lib.tables.dialect import find_layout, split_records
 from ldp_lib.tables.lines import Lines, Stretch, is_padded, record_starts
+from ldp_lib.tables.numerals import are_finite
 from ldp_lib.tables.options import HEAD_ROWS, TableOptions, how_to_set
 from ldp_lib.tables.source import InputFile
 from ldp_lib.tables.table import Block, Mask, RawTable, Request
@@ -42,6 +43,7 @@ class Delimited(RawTable):
         self._layout = layout = find_layout(head, wanted, options, source.name)
         super().__init__(source.name, layout.header)
         self.separator = layout.separator
+        self._plain = True  # until Arrow fails to convert numbers: each try costs a parse
         self._nothing = b" \t\r\n" + self.separator.encode()  # what blank rows are made of
         if extent(self.names) == 1:
             self.hint = f" If it has more columns, {how_to_set('separator', 'CHARACTER')}."
@@ -83,7 +85,15 @@ class Delimited(RawTable):
     def _regular(self, stretch: Stretch, request: Request, width: int) -> Block | None:
         """The block, if the stretch is whole rows of the usual width."""
         data, first, separator = stretch.data, stretch.first, self.separator.encode()
-        table = None if is_padded(data, separator) else self._by_arrow(data, request, width)
+        if is_padded(data, separator):
+            return None
+        table = None
+        if self._plain and (mark := request.mark()):
+            table = self._by_arrow(data, request, width, mark)
+            if table is None:
+                self._plain = False
+        if table is None:
+            table = self._by_arrow(data, request, width)
         if table is None:
             return None
         count = len(table) - (b'"' in data)
@@ -152,11 +162,17 @@ class Delimited(RawTable):
                 ]
         return found
 
-    def _by_arrow(self, data: bytes, request: Request, width: int) -> Any:
-        """The cells as text. After quotes comes one more row, which an open one swallows."""
+    def _by_arrow(
+        self, data: bytes, request: Request, width: int, mark: str | None = None
+    ) -> Any:
+        """The cells as text or, given a decimal `mark`, the numbers as finite floats.
+
+        After quotes comes one more row, which an open one swallows.
+        """
         names = [str(position) for position in range(width)]
         spare = names[len(self.names) :]  # past the header's end, so they must be empty
         used = list(dict.fromkeys([*map(str, request.positions), *spare]))
+        floats = {str(at): pa.float64() for at in request.numbers if mark}
         if quoted := b'"' in data:
             data += self.separator.encode() * (width - 1) + b"\r\n"
         try:
@@ -173,7 +189,8 @@ class Delimited(RawTable):
                 ),
                 pyarrow.csv.ConvertOptions(
                     include_columns=used,
-                    column_types=dict.fromkeys(used, pa.string()),
+                    column_types=dict.fromkeys(used, pa.string()) | floats,
+                    decimal_point=mark or ".",
                     null_values=[w for w in request.missing if not (spare and w.strip())],
                     strings_can_be_null=True,
                     check_utf8=False,
@@ -181,7 +198,8 @@ class Delimited(RawTable):
             )
         except pa.ArrowInvalid:
             return None
-        return table if all(table[n].null_count == len(table) for n in spare) else None
+        fits = all(table[name].null_count == len(table) for name in spare)
+        return table if fits and all(are_finite(table[name]) for name in floats) else None
 
     def _irregular(
         self, stretch: Stretch, positions: Sequence[int], widths: Widths
@@ -207,6 +225,10 @@ class Delimited(RawTable):
 
 
 def _is_empty(cells: Any) -> Mask:
+    if pa.types.is_floating(cells.type):
+        if not cells.null_count:
+            return np.zeros(len(cells), bool)
+        return cells.is_null().to_numpy(zero_copy_only=False)
     lengths = pc.binary_length(cells)
     if cells.null_count:
         lengths = lengths.fill_null(0)

@@ -10,7 +10,7 @@ from ldp_lib._validate import Ints
 from ldp_lib.tables.encoding import Recoder
 from ldp_lib.tables.source import SAVE_AS, InputFile
 
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 21
 MAX_LINE_BYTES = 1 << 22
 _LF, _CR, _SPACE, _QUOTE = b'\n\r "'
 

@@ -1,5 +1,6 @@
 """Numbers as people spell them. Everything here works on whole Arrow arrays of text."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -114,7 +115,14 @@ def read_plain(texts: Any, mark: str | None) -> Any:
         values = texts.cast(pa.float64())
     except pa.ArrowInvalid:
         return None
-    return values if pc.all(pc.is_finite(values), min_count=0).as_py() else None
+    return values if are_finite(values) else None
+
+
+def are_finite(values: Any) -> bool:
+    """Whether no float is NaN or infinite. Nulls do not count."""
+    if math.isfinite(pc.sum(values, min_count=0).as_py()):  # quicker, but it can overflow
+        return True
+    return bool(pc.all(pc.is_finite(values)).as_py())
 
 
 def _characters(texts: Any) -> bytes:

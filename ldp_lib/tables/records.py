@@ -54,7 +54,7 @@ class RowParser:
         self._footer = options.footer
         place, hint = table.place(table.header.line), table.hint + table.encoding_hint()
         self._positions = locate(table.header, self._names, place, hint)
-        mark = DecimalMark(table, options.decimal, self._number_cells)
+        self._mark = mark = DecimalMark(table, options.decimal, self._number_cells)
         self._parsers = [
             CategoryParser(name, column, mark, table)
             if isinstance(column, Categories)
@@ -62,7 +62,10 @@ class RowParser:
             for name, column in columns.items()
         ]
         pairs = zip(self._positions, self._parsers, strict=True)
-        self._totals = Totals(table, [at for at, p in pairs if isinstance(p, NumberParser)])
+        numbers = [at for at, p in pairs if isinstance(p, NumberParser)]
+        self._totals = Totals(table, numbers)
+        # A column that is declared twice may be wanted as text too.
+        self._numbers = [at for at in numbers if self._positions.count(at) == 1]
         listed = [c.values for c in columns.values() if isinstance(c, Categories)]
         self._categories = {key(value) for values in listed for value in values}
         self._header = list(map(key, table.names[: extent(table.names)]))
@@ -129,7 +132,15 @@ class RowParser:
     def _blocks(self) -> Iterator[tuple[Block, Label | None]]:
         table = self._table
         missing = [word for word in MISSING if key(word) not in self._categories]
-        blocks = table.blocks(Request(self._positions, missing, self._prepare))
+        blocks = table.blocks(
+            Request(
+                self._positions,
+                missing,
+                self._prepare,
+                self._numbers,
+                lambda: self._mark.settled,
+            )
+        )
         if self._extra:
             blocks = (block.only(~np.isin(block.lines, self._extra)) for block in blocks)
         if not table.free_form:

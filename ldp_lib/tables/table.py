@@ -43,11 +43,13 @@ class Block:
 
 
 class Request(NamedTuple):
-    """The columns to read, and two short cuts that a format may take or leave."""
+    """The columns to read, and short cuts that a format may take or leave."""
 
     positions: Sequence[int]
     missing: Sequence[str]  # cells spelled so may come as nulls
     prepare: Callable[[list[Any]], list[Any]]  # work on a block that suits any thread
+    numbers: Sequence[int]  # the positions whose cells may come as finite floats
+    mark: Callable[[], str | None]  # their decimal mark, once it is settled
 
 
 class RawTable(ABC):

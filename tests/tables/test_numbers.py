@@ -3,6 +3,8 @@
 import pytest
 
 from ldp_lib.columns import Categories, Range
+from ldp_lib.tables import cells
+from ldp_lib.tables.delimited import Delimited
 
 pytestmark = pytest.mark.usefixtures("any_blocks")
 X = {"x": Range(0, 1)}
@@ -133,3 +135,36 @@ def test_an_ambiguous_category_asks(read):
     with pytest.raises(ValueError, match="ambiguous"):
         read(column("1.000"), columns)
     assert values(read(column("1.000"), columns, decimal=",")) == [1000]
+
+
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize(
+    "text",
+    [
+        *SPELLINGS,
+        *("inf", "-Infinity", "NAN", "nan(1)", "1e999", "0x1A", "1_0", "1d3", "1e", "-"),
+        *("1.234", "1,234", "1,5.5", "\t5", "5 ", "  ", "", "NA", "-99", "DK"),
+    ],
+)
+def test_arrow_converts_a_cell_as_the_full_grammar_does(read, monkeypatch, text, mark):
+    def outcome():
+        try:
+            return read(
+                column(1, text, 2), {"x": Range(0, 1, missing=[-99, "DK"])}, decimal=mark
+            )
+        except ValueError as error:
+            return str(error)
+
+    quick = outcome()
+    monkeypatch.setattr(Delimited, "_regular", lambda *_: None)
+    monkeypatch.setattr(cells, "read_plain", lambda *_: None)
+    assert quick == outcome()
+
+
+def test_numbers_whose_sum_overflows_are_read(read):
+    assert values(read(column("1e308", "1.5e308"), X, decimal=".")) == [1e308, 1.5e308]
+
+
+def test_a_column_declared_twice_keeps_its_spelling_as_a_category(read):
+    columns = X | {"X": Categories(["1", "01"])}
+    assert read(column("01", "1"), columns, decimal=".").rows == [(1, "01"), (1, "1")]
