@@ -4,6 +4,8 @@ Each public module of this package is the subcommand of its name, and defines it
 ``command``. Modules import what is slow inside their command, so that ``--help`` is quick.
 """
 
+import atexit
+import gc
 import io
 import pkgutil
 import signal
@@ -11,6 +13,7 @@ import sys
 import threading
 import warnings
 from difflib import get_close_matches
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -49,6 +52,7 @@ class _Commands(click.Group):
         if threading.current_thread() is threading.main_thread():
             before = signal.signal(signal.SIGTERM, signal.default_int_handler)
             ctx.call_on_close(lambda: signal.signal(signal.SIGTERM, before))
+        _spare_the_collector(ctx)
         ctx.with_resource(warnings.catch_warnings(action="default", category=UserWarning))
         warnings.showwarning = warn  # type: ignore[assignment]
         try:
@@ -71,6 +75,13 @@ class _Commands(click.Group):
         except KeyboardInterrupt:
             click.echo("\nInterrupted.", err=True)
             ctx.exit(130)
+
+
+def _spare_the_collector(ctx: click.Context) -> None:
+    """Look for garbage less often, and not at exit: among SciPy's objects, that takes 0.2 s."""
+    ctx.call_on_close(partial(gc.set_threshold, *gc.get_threshold()))
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import signal
@@ -360,3 +361,14 @@ def test_a_missing_extra_is_named(command):
         text=True,
     )
     assert (done.returncode, "[notebooks]" in done.stderr) == (2, True), done.stderr
+
+
+def test_a_command_gives_the_collector_its_setting_back(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before = gc.get_threshold()
+    gc.set_threshold(701)
+    try:
+        assert CliRunner().invoke(main, ["run", "none.toml", "none.csv"]).exit_code == 2
+        assert gc.get_threshold()[0] == 701
+    finally:
+        gc.set_threshold(*before)
