@@ -30,13 +30,15 @@ def read(column, value):
 def draws(randomizer):
     if randomizer["name"] == "parity":
         return int(max(randomizer["digits"]) > 1)
-    return randomizer.get("parities", 0)
+    return randomizer.get("parities") or len(randomizer.get("sectors", ()))
 
 
 def outputs(r):
     if r["name"] == "piecewise":
         ratio = min(1 + math.exp(r["exponent"] * r["epsilon"]), 512)
         return next(2**k for k in range(8, 20) if 2**k >= 32 * ratio)
+    if "sectors" in r:
+        return math.prod(r["sectors"])
     if "categories" in r:
         return math.comb(r["categories"], r.get("named", 1))
     return 2 ** r.get("parities", 1)
@@ -91,7 +93,28 @@ def marginal_answer(columns, cells, feature, r):
     return min(cell, count - 1 - cell) if taken < count else cell
 
 
+def density_answer(cells, feature, r, weights):
+    pairs = list(zip(feature, cells, strict=True))
+    if r["name"] != "sectors":
+        return math.prod(math.cos(f * math.acos(x)) for f, x in pairs)
+    turns = [f * x / 1024 for f, x in pairs]
+    return [angle % 1 for angle in ([sum(turns)] if weights else turns)]
+
+
+def laplace_code(r, answer, secret):
+    epsilon = min(r["epsilon"], 4096)
+    steps, g = math.ceil(256 * epsilon), 0
+    stop = -math.expm1(-epsilon / steps)
+    while secret.random() >= stop:
+        g += 1
+    return math.floor((answer + 1) * steps / 2 + secret.random()) + secret.choice(
+        [g, -1 - g]
+    )
+
+
 def code(r, answer, public, secret):
+    if r["name"] == "laplace":
+        return laplace_code(r, answer, secret)
     odds, count = math.exp(min(r["epsilon"], 40)), outputs(r)
     if r["name"] == "one_bit":
         return int(secret.random() < 0.5 + answer / 2 * (odds - 1) / (odds + 1))
@@ -115,10 +138,30 @@ def code(r, answer, public, secret):
             masks = {k: m // lowest * 2 * lowest + m % lowest for k, m in masks.items()}
             masks[b] = mask
         answer = sum(parity(answer & mask) << b for b, mask in masks.items())
+    elif r["name"] == "sectors":
+        angles, answer = answer, 0
+        for k, angle, v in zip(r["sectors"], angles, public, strict=True):
+            answer = answer * k + math.floor(k * angle + v) % k
     else:
         assert r["name"] == "randomized_response"
     truthful = secret.random() < window * (odds - 1) / (count + window * (odds - 1))
     return answer if truthful else secret.randrange(count)
+
+
+def seal(tag, nonce, codes, size):
+    body = b"\x01" + bytes.fromhex(tag) + nonce
+    body += b"".join(code.to_bytes(size, "little", signed=size == 8) for code in codes)
+    return body + struct.pack("<I", zlib.crc32(body))
+
+
+def one_copy_message(sigma, margin, tag, record, secret):
+    x, y = (
+        [v / max(math.hypot(*record[0]), 1) for v in record[0]],
+        min(max(record[1], -1), 1),
+    )
+    vector = [y * v for v in x] if margin else [v / math.sqrt(2) for v in [*x, y]]
+    codes = [round(64 * (z / sigma + secret.gauss())) for z in vector]
+    return seal(tag, secret.randbytes(12), codes, 8)
 
 
 def message(study, design, tag, record, secret):
@@ -126,15 +169,20 @@ def message(study, design, tag, record, secret):
     columns, cells = [c for _, c in named], [read(c, record[name]) for name, c in named]
     largest = max(map(outputs, design["randomizers"])) - 1
     size = next(c for c in (1, 2, 4) if largest < 256**c)
-    nonce = secret.randbytes(12)
-    body = b"\x01" + bytes.fromhex(tag) + nonce
+    if any(r["name"] == "laplace" for r in design["randomizers"]):
+        size = 8
+    nonce, codes = secret.randbytes(12), []
     for question, public in assignment(design, nonce):
         r = design["randomizers"][design["kinds"][question] if design["kinds"] else 0]
         if study["task"] == "mean":
             answer = mean_answer(columns, cells, question)
         elif study["task"] == "marginals":
             answer = marginal_answer(columns, cells, design["features"][question], r)
+        elif study["task"] == "density":
+            answer = density_answer(
+                cells, design["features"][question], r, design["weights"]
+            )
         else:
             answer = model_answer(columns, cells, design["features"][question], secret)
-        body += code(r, answer, public, secret).to_bytes(size, "little")
-    return body + struct.pack("<I", zlib.crc32(body))
+        codes.append(code(r, answer, public, secret))
+    return seal(tag, nonce, codes, size)
