@@ -24,6 +24,7 @@ from ldp_lib.tables.widths import Widths
 from ldp_lib.tables.words import extent
 
 THREADS = min(os.cpu_count() or 1, 4)
+AHEAD = 8  # stretches: enough to keep the threads busy while a chunk is randomized
 
 
 class Delimited(RawTable):
@@ -243,7 +244,7 @@ def _ahead(
         waiting: deque[tuple[Stretch, Future[Block | None]]] = deque()
         for stretch in stretches:
             waiting.append((stretch, pool.submit(parse, stretch)))
-            if len(waiting) > 2 * THREADS:
+            if len(waiting) > AHEAD:
                 oldest, future = waiting.popleft()
                 yield oldest, future.result()
         for oldest, future in waiting:
