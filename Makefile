@@ -10,7 +10,7 @@ export OMP_NUM_THREADS := 1
 export OPENBLAS_NUM_THREADS := 1
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 
-.PHONY: book preview lab test lint unit validate pages faults reruns experiments bench refresh lock clean
+.PHONY: book preview lab test lint unit validate browser pages faults reruns experiments bench refresh lock clean
 
 book: $(READY)  ## Run the chapters that a change could affect, and build _build/html
 	.venv/bin/python tools/build.py $(if $(FORCE),--force)
@@ -21,7 +21,10 @@ preview: $(READY)  ## Build the book from the stored outputs, in _build/preview/
 lab: $(READY)  ## Open the chapters in JupyterLab
 	.venv/bin/jupyter lab $(LAB) --LabApp.default_url=/lab/tree/notebooks/00-coin-flip.ipynb
 
-test: lint unit validate pages  ## All that CI runs
+# The first three steps each keep to one core, and the others fill them all.
+test: $(READY)  ## All that CI runs
+	$(MAKE) --jobs=3 lint preview browser
+	$(MAKE) --old-file=preview --old-file=browser unit validate pages
 
 lint: $(READY)
 	.venv/bin/ruff check .
@@ -35,8 +38,10 @@ unit: $(READY)
 validate: $(READY)  ## Run the chapters again, and compare every stored output
 	.venv/bin/pytest -q -n auto --dist loadfile --nbval --nbval-current-env $(NOTEBOOKS)
 
-pages: preview  ## Read the built book in Chromium
+browser: $(READY)
 	.venv/bin/python tools/chromium.py
+
+pages: preview browser  ## Read the built book in Chromium
 	.venv/bin/pytest -q -n auto tests/pages
 
 faults: $(READY)  ## Plant faults in a scratch copy; a test or check must fail on each
