@@ -244,7 +244,7 @@ def hard() -> Iterator[Problem]:
     yield invent("6 copies of a bit", score, **dict(zip("abcdef", bits, strict=True)))
 
 
-# No constant of the method was chosen with these in view.
+# Not used to fit the rule that chooses a design, but in view when `MISMATCH` was set.
 UNSEEN: list[tuple[str, dict[str, Any]]] = [
     ("Stat2Data/AthleteGrad", {"Grad": None, "Student": None, "Race": None}),
     (
