@@ -32,6 +32,9 @@ MISMATCH = 0.25
 # is at most 1 / SHIFTS² of it. The series is that of normal noise, and rounding's own second
 # and third terms are up to 1.2 and 1.7 times as large. The third is not taken off at all.
 _LEFT_OVER = 1 / SHIFTS**2, 0.2, 1.7
+# The least eigenvalue of H, as a share of the largest. Far from the estimate the curve is
+# flat in most cells, and rounding errors would otherwise make H singular.
+_FLATTEST = 1e-12
 
 
 class Reading(NamedTuple):
@@ -116,8 +119,8 @@ class TableEquations(Equations):
         values, vectors = np.linalg.eigh(self.slope(w))
         _, _, t = self._link(w)
         root = self.table.noise_root(t[1][:, None] * (self._x @ vectors) ** 2)
-        floor = np.linalg.norm(root, axis=0) + 1e-12  # each eigenvalue's own noise
-        return vectors * np.maximum(values, floor) @ vectors.T
+        values = np.maximum(values, np.linalg.norm(root, axis=0))  # each one's own noise
+        return vectors * np.maximum(values, _FLATTEST * max(values.max(), 1)) @ vectors.T
 
     def read(self, a: Floats, w: Floats) -> Reading:
         (b, c, t), p = self._link(w), self.table.shares

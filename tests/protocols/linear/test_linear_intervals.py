@@ -79,6 +79,19 @@ def test_any_reports_give_ordered_ends(target, epsilon, users):
     assert epsilon > 1 or found["x"] == (-np.inf, np.inf)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_search_for_an_end_survives_a_curve_that_is_flat_in_most_cells():
+    x = np.linspace(-1, 1, 5000)
+    columns = {"x": Range(-1, 1), "copy": Range(-1, 1), "b": BIT, "y": BIT}
+    model = LinearModel(epsilon=20, columns=columns, target="y", users=len(x))
+    limits = model.run(np.c_[x, x / 40, x > 0.3, x > 0], rng=0).limits
+    far = (
+        np.random.default_rng(0).normal(size=(100, 4)) * np.geomspace(10, 1e4, 100)[:, None]
+    )
+    conditions = [np.linalg.cond(limits._equations.hessian(w)) for w in far]
+    assert max(conditions) < 0.01 / np.finfo(float).eps
+
+
 @pytest.mark.parametrize("epsilon", [1, 4])
 def test_moments_warn_where_an_unusual_bias_would_matter(epsilon):
     rng = np.random.default_rng(0)
